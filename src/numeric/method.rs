@@ -87,6 +87,8 @@ impl Method {
 pub(super) struct Methods {
     /// This one is taken wherever it applies, and its rivals are not.
     pub(super) forced: Option<Method>,
+    /// The caller knows that this one would gain nothing.
+    pub(super) spared: Option<Method>,
     /// One bit for each method that has given bounds.
     used: AtomicU32,
     /// Those methods, in the order of their first use.
@@ -95,9 +97,10 @@ pub(super) struct Methods {
 
 impl Methods {
     pub(super) fn allow(&self, method: Method) -> bool {
-        self.forced.is_none_or(|forced| {
+        let suits = |forced: Method| {
             forced == method || forced.needs(method) || forced.has_time_bound() != method.has_time_bound()
-        })
+        };
+        self.spared != Some(method) && self.forced.is_none_or(suits)
     }
 
     pub(super) fn force(&self, method: Method) -> bool {

@@ -5,9 +5,7 @@ use std::sync::OnceLock;
 use index_vec::index_vec;
 
 use super::bounds::{Bounds, Precision};
-#[cfg(test)]
-use super::method::Method;
-use super::method::Methods;
+use super::method::{Method, Methods};
 use crate::base::diagnostic::{Diagnostic, Fallible};
 use crate::base::limits::Limits;
 use crate::numeric::{NodeId, NodeVec};
@@ -56,6 +54,12 @@ impl<'s> Solver<'s> {
         }
     }
 
+    /// For a chain that holds only the likely states already, so that a part of it would not do.
+    pub(crate) fn for_likely_states(mut self) -> Self {
+        self.methods.spared = Some(Method::Nearby);
+        self
+    }
+
     #[cfg(test)]
     pub(crate) fn forcing(mut self, method: Option<Method>) -> Self {
         self.methods.forced = method;
@@ -84,6 +88,7 @@ impl<'s> Solver<'s> {
     pub(super) fn with_precision<T>(&self, precision: Precision, work: impl FnOnce(&Solver) -> T) -> T {
         let mut other = Solver::new(self.limits, precision);
         other.methods.forced = self.methods.forced;
+        other.methods.spared = self.methods.spared;
         let result = work(&other);
         for method in other.methods.used() {
             self.methods.note_use(method);

@@ -63,6 +63,7 @@ impl Checker<'_> {
         self.refuse_padding(measure)?;
         let readings = &self.readings(&measure.kind, direction)?;
         let solver = Solver::new(self.limits(), precision);
+        let solver = if self.is_excerpt() { solver.for_likely_states() } else { solver };
         let solve = |side| -> Fallible<Solved> {
             let problem =
                 Problem { checker: self, solver: &solver, measure, readings, side, direction, focus };
