@@ -5,7 +5,6 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use bytesize::ByteSize;
-use rayon::prelude::*;
 
 use crate::base::diagnostic::{Code, Diagnostic, Fallible};
 use crate::base::memory::{self, Usage};
@@ -18,10 +17,6 @@ pub(crate) const MOST_TRANSITIONS: usize = 4_000_000_000;
 /// This is enough for the largest nesting that the limits allow. Only the pages that are touched take memory.
 /// An unoptimised build has much larger frames.
 pub(crate) const DEEP_STACK: usize = if cfg!(debug_assertions) { 1 << 30 } else { 256 << 20 };
-
-/// Up to this many, the items of a loop are not worth sharing among threads; above, they go in chunks.
-const MANY_ITEMS: usize = 1 << 14;
-const CHUNK: usize = 1 << 11;
 
 /// A poll reports progress and looks at the memory at most this often.
 const LOOK_EVERY_MILLISECONDS: u64 = 50;
@@ -114,28 +109,6 @@ impl Limits {
 
     pub(crate) fn threads(&self) -> usize {
         self.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
-    }
-
-    /// Calls `work` on each chunk of `items` with the position of its first item, on all threads if there are many.
-    pub(crate) fn for_chunks<T: Send>(&self, items: &mut [T], work: impl Fn(usize, &mut [T]) + Sync) {
-        if items.len() <= MANY_ITEMS {
-            return work(0, items);
-        }
-        self.in_pool(|is_shared| {
-            if is_shared {
-                items
-                    .par_chunks_mut(CHUNK)
-                    .enumerate()
-                    .for_each(|(number, chunk)| work(number * CHUNK, chunk));
-            } else {
-                work(0, items);
-            }
-        });
-    }
-
-    /// Runs `work` that calls [`Self::for_chunks`] often on so many `items`. From inside the pool, that wakes no thread.
-    pub(crate) fn with_threads_for<T: Send>(&self, items: usize, work: impl FnOnce() -> T + Send) -> T {
-        if items <= MANY_ITEMS { work() } else { self.in_pool(|_| work()) }
     }
 
     /// Runs `work` where Rayon spreads it over the allowed threads. It is told `false` if there is only this one.

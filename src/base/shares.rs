@@ -4,7 +4,17 @@ use rayon::prelude::*;
 
 use crate::base::limits::Limits;
 
+// These affect only speed.
+/// Up to this many, the items of a loop are not worth sharing among threads.
+const MANY_ITEMS: usize = 1 << 14;
+const MOST_SHARES: usize = 32;
+
 impl Limits {
+    /// Runs `work` that calls [`Self::map_shares`] often on so many `items`. From inside the pool, that wakes no thread.
+    pub(crate) fn with_threads_for<T: Send>(&self, items: usize, work: impl FnOnce() -> T + Send) -> T {
+        if items <= MANY_ITEMS { work() } else { self.in_pool(|_| work()) }
+    }
+
     /// The result of `work` for each of the `shares`, in their order. A single share wakes no thread.
     pub(crate) fn map_shares<Share: Send, Output: Send>(
         &self,
@@ -30,9 +40,6 @@ impl Limits {
 
 /// The length of the shares of a loop over so many items, each of which takes a few nanoseconds. It is a multiple of 8.
 pub(crate) fn share_length(items: usize) -> usize {
-    /// Fewer items than this are not worth sharing. Both constants affect only speed.
-    const MANY_ITEMS: usize = 1 << 14;
-    const MOST_SHARES: usize = 32;
     if items <= MANY_ITEMS {
         return MANY_ITEMS;
     }

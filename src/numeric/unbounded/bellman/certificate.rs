@@ -6,12 +6,11 @@
 //! "Markov decision processes"). Such a policy is no trap: on a cycle that it never leaves the
 //! residuals average out to the rewards, and a trap has no positive ones.
 
-use std::sync::atomic::{AtomicBool, Ordering};
-
 use twofloat::TwoFloat;
 
 use super::{Block, Form};
 use crate::base::limits::Limits;
+use crate::base::shares::share_length;
 use crate::numeric::chain::RowWeights;
 use crate::numeric::linear::Position;
 use crate::numeric::rounding::{LEAST_WEIGHT, PAIR_ROUNDING, nudged, roundings, share};
@@ -38,12 +37,12 @@ pub(super) fn check(
         // A NaN fails this test, as it must.
         -side * residual.value > residual.noise
     };
-    let holds = AtomicBool::new(true);
-    limits.for_chunks(&mut vec![(); block.nodes.len()], |first, chunk| {
-        holds.fetch_and((first..first + chunk.len()).all(holds_at), Ordering::Relaxed);
-    });
+    let size = block.nodes.len();
+    let length = share_length(size);
+    let holds_from = |first: usize| (first..size.min(first + length)).all(holds_at);
+    let holds = !limits.map_shares((0..size).step_by(length), holds_from).contains(&false);
     // The leading double of a pair is the one nearest to it, so the next lies beyond it.
-    holds.into_inner().then(|| candidate.results().map(|value| nudged(value.hi(), side)).collect())
+    holds.then(|| candidate.results().map(|value| nudged(value.hi(), side)).collect())
 }
 
 /// A value for each node of a block, to 32 digits.

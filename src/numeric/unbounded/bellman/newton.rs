@@ -11,6 +11,7 @@ use twofloat::TwoFloat;
 use super::certificate::{Estimate, Residual};
 use super::{Block, Form};
 use crate::base::diagnostic::{Fallible, counted};
+use crate::base::shares::share_length;
 use crate::numeric::chain::RowWeights;
 use crate::numeric::linear::{Effort, Iteration, Linear, Position, Progress};
 use crate::numeric::memory::{self, Footprint};
@@ -234,8 +235,9 @@ impl Newton<'_, '_> {
     /// The `value` of each position, worked out on all threads.
     fn tabulate<T: Clone + Default + Send>(&self, value: impl Fn(usize) -> T + Sync) -> Vec<T> {
         let mut values = vec![T::default(); self.block.nodes.len()];
-        self.solver.limits.for_chunks(&mut values, |first, values| {
-            for (position, slot) in (first..).zip(values) {
+        let length = share_length(values.len());
+        self.solver.limits.map_shares(values.chunks_mut(length).enumerate(), |(share, values)| {
+            for (position, slot) in (share * length..).zip(values) {
                 *slot = value(position);
             }
         });
