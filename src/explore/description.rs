@@ -28,14 +28,6 @@ pub(crate) type Describer = Box<dyn Fn(&[u64]) -> String + Send + Sync>;
 pub(crate) struct Table {
     pub(crate) model: Arc<Model>,
     pub(crate) origin: Origin,
-    /// The packed form of each state, if that is at hand and is one word. A solver may order its rows by it.
-    pub(crate) words: Option<Arc<Vec<u64>>>,
-}
-
-impl Table {
-    pub(crate) fn new(model: Arc<Model>, origin: Origin) -> Table {
-        Table { model, origin, words: None }
-    }
 }
 
 impl StateDescription {

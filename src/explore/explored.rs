@@ -30,7 +30,7 @@ impl Explored {
     }
 
     /// The model of a table, which may then be replaced while the table stays as it is.
-    pub(crate) fn of_table(Table { model, origin, .. }: Table) -> Explored {
+    pub(crate) fn of_table(Table { model, origin }: Table) -> Explored {
         Explored::new(model, None, move |state, found| origin(StateId::from_raw(state[0] as u32), found))
     }
 
@@ -55,20 +55,17 @@ impl Explored {
 
     pub(crate) fn into_table(self) -> Table {
         let Explored { model, states, describe } = self;
-        let width = states.as_ref().map_or(1, PackedStates::width);
-        let packed = states.map(|states| Arc::new(states.words));
-        let words = packed.clone().filter(|_| width == 1);
-        let origin = move |state: StateId, found: &mut StateDescription| match &packed {
-            Some(packed) => describe(&packed[state.index() * width..][..width], found),
+        let origin = move |state: StateId, found: &mut StateDescription| match &states {
+            Some(states) => describe(states.get(state.raw()), found),
             None => describe(&[u64::from(state.raw())], found),
         };
-        Table { model, origin: Arc::new(origin), words }
+        Table { model, origin: Arc::new(origin) }
     }
 
     /// The fault of the first state with this poison, and a shortest trace to it.
     pub(crate) fn fault<'b>(self, context: &impl Context<'b>, poison: Marks) -> Diagnostic {
         let build = context.build();
-        let Table { model, origin, .. } = self.into_table();
+        let Table { model, origin } = self.into_table();
         let poisoned = model.states().find(|state| model.marks(*state) == poison).unwrap_or(StateId::INITIAL);
         let path = trace::shortest(&model, poisoned);
         let fault = build.failure(poison);

@@ -3,9 +3,7 @@
 //! States are numbered breadth first. In the tree of that search, a state of several components is reached by the moves
 //! of the first component, then those of the second, and so on. So walking the tree depth first, with the last child
 //! first, lists the states as a dictionary would. The same move then takes neighbours to neighbours.
-//!
-//! That fails where a state can be reached only by moves in between those of other components, as when a server goes
-//! round its stations. The states are then sorted by their variables. The cost is a few passes over the chain, and sorting.
+//! The cost is a few passes over the chain.
 
 use index_vec::index_vec;
 
@@ -13,12 +11,9 @@ use crate::base::graph::NONE;
 use crate::numeric::{Chain, NodeId, NodeVec};
 
 /// About the bytes that this takes for each node of the chain.
-pub(super) const BYTES_PER_NODE: usize = 24;
+pub(super) const BYTES_PER_NODE: usize = 16;
 /// So many pairs of neighbours are looked at.
 const SAMPLE: usize = 2000;
-/// An order makes runs if more than the first share of the steps have twins. With the second, no other is tried.
-const ENOUGH_TWINS: f64 = 0.5;
-const MOST_TWINS: f64 = 0.8;
 /// Rows that make no runs are sorted within windows of this length, which keeps them near what they read.
 const WINDOW: usize = 2048;
 
@@ -26,14 +21,7 @@ const WINDOW: usize = 2048;
 pub(super) fn row_order(chain: &Chain, wanted: impl Fn(NodeId) -> bool) -> Vec<NodeId> {
     let mut nodes = tree_order(chain);
     nodes.retain(|node| wanted(*node));
-    let in_tree = share_of_twins(chain, &nodes);
-    if in_tree < MOST_TWINS
-        && let Some((sorted, share)) = variable_order(chain, &nodes)
-        && share > in_tree.max(ENOUGH_TWINS)
-    {
-        return sorted;
-    }
-    if in_tree <= ENOUGH_TWINS {
+    if !makes_runs(chain, &nodes) {
         // Rows of one length need no padding, and those of one exit rate mostly have the same weights.
         let shape = |node: &NodeId| {
             let exit_rate: f64 = chain.steps(*node, &[]).map(|(_, weight)| weight).sum();
@@ -44,25 +32,6 @@ pub(super) fn row_order(chain: &Chain, wanted: impl Fn(NodeId) -> bool) -> Vec<N
         }
     }
     nodes
-}
-
-/// The nodes in the order of their packed states, and the share of twins in it. Either the first variable changes
-/// fastest or the last does, whichever gives more.
-fn variable_order(chain: &Chain, nodes: &[NodeId]) -> Option<(Vec<NodeId>, f64)> {
-    let words = chain.words();
-    if nodes.iter().any(|node| node.index() >= words.len()) {
-        return None;
-    }
-    let sorted_by = |key: fn(u64) -> u64| {
-        let mut sorted = nodes.to_vec();
-        sorted.sort_by_cached_key(|node| key(words[node.index()]));
-        let share = share_of_twins(chain, &sorted);
-        (sorted, share)
-    };
-    [|word| word, u64::reverse_bits]
-        .into_iter()
-        .map(sorted_by)
-        .max_by(|left, right| left.1.total_cmp(&right.1))
 }
 
 fn tree_order(chain: &Chain) -> Vec<NodeId> {
@@ -95,13 +64,13 @@ fn tree_order(chain: &Chain) -> Vec<NodeId> {
     order
 }
 
-/// The share of the steps that have a *twin*, which leads from the next node to the next target.
-fn share_of_twins(chain: &Chain, nodes: &[NodeId]) -> f64 {
+/// Whether most steps of a node have a twin that leads from the next node to the next target.
+fn makes_runs(chain: &Chain, nodes: &[NodeId]) -> bool {
     let mut next: NodeVec<u32> = index_vec![NONE; chain.len()];
     for pair in nodes.windows(2) {
         next[pair[0]] = pair[1].raw();
     }
-    let mut steps = 0usize;
+    let mut steps = 0;
     let mut twins = 0;
     // An odd stride does not keep in step with components of two states.
     for pair in nodes.windows(2).step_by((nodes.len() / SAMPLE) | 1) {
@@ -110,7 +79,7 @@ fn share_of_twins(chain: &Chain, nodes: &[NodeId]) -> f64 {
             twins += usize::from(chain.find_target(pair[1], NodeId::from_raw(next[target])).is_ok());
         }
     }
-    twins as f64 / steps.max(1) as f64
+    2 * twins > steps
 }
 
 #[cfg(test)]
@@ -150,26 +119,6 @@ mod tests {
             row_order(&chain, |_| true).iter().map(|node| states[node.index()]).collect();
         assert_eq!(order.len(), 512);
         assert!(order.is_sorted_by(|left, right| left < right), "{order:?}");
-    }
-
-    #[test]
-    fn the_states_of_a_server_that_goes_round_are_sorted_by_their_variables() {
-        // The lowest three bits are the station that the server is at. One bit for each station says that it has work.
-        let work_at = |station: u64| 8u64 << station;
-        let mut states: OrderedSet<u64> = [0].into_iter().collect();
-        let mut builder = ChainBuilder::default();
-        while let Some(&state) = states.get_index(builder.len()) {
-            let here = work_at(state % 8);
-            let server = if state & here == 0 { (state & !7) | ((state + 1) % 8) } else { state & !here };
-            let arrivals = (0..8).map(|station| state | work_at(station)).filter(|next| *next != state);
-            let step = |next| (NodeId::new(states.insert_full(next).0), Weight::ONE);
-            builder.push(Kind::Timed, arrivals.chain([server]).map(step));
-        }
-        let chain = builder.finish().with_words(Some(std::sync::Arc::new(states.iter().copied().collect())));
-        let order = row_order(&chain, |_| true);
-        assert_eq!(order.len(), 8 << 8);
-        let words = order.iter().map(|node| states[node.index()]);
-        assert!(words.clone().is_sorted() || words.map(u64::reverse_bits).is_sorted());
     }
 
     /// The weights and values are small whole numbers, so every order of adding gives the same sum.

@@ -95,8 +95,8 @@ impl Closed {
         };
         Ok(Closed {
             has_unexplored: model.states().any(|state| model.marks(state) == Marks::UNEXPLORED),
-            chain: chain.with_words(table.words.clone()),
             table,
+            chain,
             entered_by,
             copied_from,
             helpers,
@@ -375,5 +375,9 @@ fn split(table: &Table, is_watched: impl Fn(Label) -> bool, limits: &Limits) -> 
     let copied_from = originals.clone();
     let describe = table.origin.clone();
     let origin = move |state: StateId, found: &mut StateDescription| describe(originals[state], found);
-    Ok((Table::new(Arc::new(model), Arc::new(origin)), IndexVec::from_vec(entered_by), copied_from))
+    Ok((
+        Table { model: Arc::new(model), origin: Arc::new(origin) },
+        IndexVec::from_vec(entered_by),
+        copied_from,
+    ))
 }

@@ -308,7 +308,7 @@ pub(super) fn assemble(
                         composer.engine.table_of(leaf.start).expect("it was copied from one").origin.clone()
                     }
                 };
-                Component::built(Table::new(model.clone(), origin), *likeness, stage, [port; 2])
+                Component::built(Table { model: model.clone(), origin }, *likeness, stage, [port; 2])
             }
             None => Component {
                 body: Body::Unfinished(leaf.start),

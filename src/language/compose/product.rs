@@ -108,7 +108,7 @@ fn nameless(port: usize, table: &Table) -> Operand {
     let origin = move |local: StateId, found: &mut StateDescription| {
         found.keys.push((index(port), StateKey(local.raw())))
     };
-    Operand::Built(Table::new(table.model.clone(), Arc::new(origin)))
+    Operand::Built(Table { model: table.model.clone(), origin: Arc::new(origin) })
 }
 
 /// Puts the descriptions of `operands` in the place of the numbers that `nameless` gives.
@@ -155,7 +155,7 @@ pub(super) fn explore(
             merged.get(&label.as_must()).map_or(label, |first| first.may_if(label.is_may()))
         });
     }
-    let Table { model, origin, .. } = explored.into_table();
+    let Table { model, origin } = explored.into_table();
     let (model, likeness) = composer.workshop.catalogue.enter(model);
     Ok(Ok(Product { model, likeness, origin, merged: Arc::new(merged), stage, chart }))
 }
@@ -250,7 +250,7 @@ impl Candidate {
         if let Some(chart) = chart {
             composer.chart(stage, || Chart::Product(chart, assembly.stages(&group)));
         }
-        let built = Component::built(Table::new(model, origin), likeness, stage, assembly.leaves(&group));
+        let built = Component::built(Table { model, origin }, likeness, stage, assembly.leaves(&group));
         let mut interface: OrderedMap<Label, Vec<VectorRule>> = OrderedMap::default();
         for (label, rests) in cut.interface {
             interface.entry(final_label(label)).or_default().extend(rests);

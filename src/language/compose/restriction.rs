@@ -54,7 +54,7 @@ pub(super) fn restrict(
         // A neighbour that is left out only restricts less.
         if let Some(model) = interface(assembly, neighbour, &group, leaves.len(), &mut left) {
             group.insert(neighbour);
-            operands.push(Operand::Built(Table::new(Arc::new(model), Arc::new(|_, _| {}))));
+            operands.push(Operand::Built(Table { model: Arc::new(model), origin: Arc::new(|_, _| {}) }));
         }
         composer.engine.build.log.work += work_before - left;
     }
@@ -86,7 +86,7 @@ pub(super) fn restrict(
     let terms_at = |port| composer.request.keeps_atlas().then(|| exploration.terms_at(Port::new(port)))?;
     let terms: Vec<_> = (0..leaves.len()).map(terms_at).collect();
     let parts = exploration.into_parts(leaves.len());
-    for ((&leaf, Table { model, origin, .. }), terms) in leaves.iter().zip(parts).zip(terms) {
+    for ((&leaf, Table { model, origin }), terms) in leaves.iter().zip(parts).zip(terms) {
         let old = &assembly[leaf];
         let mut stage = composer.engine.build.log.stages[old.stage].clone();
         stage.name.push_str(RESTRICTED);
@@ -94,7 +94,7 @@ pub(super) fn restrict(
         let stage = composer.log(Stage { built: (model.len(), model.transitions()), seconds, ..stage });
         composer.chart(stage, || Chart::Restricted(old.stage, terms.unwrap_or_default()));
         let (model, likeness) = composer.workshop.catalogue.enter(model);
-        let built = Component::built(Table::new(model, origin), likeness, stage, old.leaves);
+        let built = Component::built(Table { model, origin }, likeness, stage, old.leaves);
         let component = Component { source: old.source.clone(), ..built };
         let interface = assembly.rests_of(leaf, |other| other == leaf);
         restricted.push(assembly.replace(&[leaf], component, interface));

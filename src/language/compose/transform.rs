@@ -58,7 +58,7 @@ fn abstraction(engine: &mut Engine, kept: &[Kept], frame: &[Value], operand: Ter
         seconds: started.elapsed().as_secs_f64(),
     });
     // An abstract state has no term: it is shown by its marks.
-    Ok(Table::new(Arc::new(model), Arc::new(|_, _| {})))
+    Ok(Table { model: Arc::new(model), origin: Arc::new(|_, _| {}) })
 }
 
 /// The marks that each state of `model` shows under `abstract {kept}`.

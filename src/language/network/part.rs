@@ -90,10 +90,10 @@ impl Part {
             && table.model.len() > LARGE_TABLE
             && never_exits(&table.model)
         {
-            let Table { model, origin, .. } = table.clone();
+            let Table { model, origin } = table.clone();
             engine.build.limits.reserve(model_bytes(model.size()) as u64)?;
             let marks = model.states().map(|state| projection.apply(engine, model.marks(state))).collect();
-            return Ok(Part::explicit(Table::new(Arc::new(model.with_marks(marks)), origin)));
+            return Ok(Part::explicit(Table { model: Arc::new(model.with_marks(marks)), origin }));
         }
         Ok(Part::lazy(term, None))
     }
@@ -161,7 +161,7 @@ impl Part {
             }
             model.push(marks, &mut steps);
         }
-        Table::new(Arc::new(model), self.into_origin(position))
+        Table { model: Arc::new(model), origin: self.into_origin(position) }
     }
 
     /// The number of local states that are known to exist.

@@ -82,7 +82,7 @@ impl Engine<'_> {
                 format!("<{}>", joined(groups, ", "))
             }
             Term::Table(table, state) => {
-                let Table { model, origin, .. } = &self.tables[*table];
+                let Table { model, origin } = &self.tables[*table];
                 let terms = self.describe_state(origin, *state);
                 // An abstract state has nothing but its marks.
                 if terms.is_empty() { self.build.vocabulary.show_marks(model.marks(*state)) } else { terms }

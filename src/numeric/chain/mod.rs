@@ -44,8 +44,6 @@ pub(crate) struct Chain {
     intervals: Intervals,
     errors: Errors,
     has_choices: bool,
-    /// The packed states that the first nodes stand for. They affect only the order of rows, and so the speed.
-    words: Option<Arc<Vec<u64>>>,
 }
 
 #[derive(Clone, Debug)]
@@ -245,7 +243,6 @@ impl ChainBuilder {
             intervals,
             errors,
             has_choices,
-            words: None,
         }
     }
 }
@@ -263,17 +260,7 @@ impl Chain {
             intervals: Intervals::default(),
             errors: Errors { timed: all.error(), ..Errors::default() },
             has_choices: false,
-            words: None,
         })
-    }
-
-    pub(crate) fn with_words(self, words: Option<Arc<Vec<u64>>>) -> Chain {
-        Chain { words, ..self }
-    }
-
-    /// The packed state of each of the first nodes, as far as those are known.
-    pub(super) fn words(&self) -> &[u64] {
-        self.words.as_deref().map_or(&[], |words| words)
     }
 
     /// The first `rows`, laid out for many products.
