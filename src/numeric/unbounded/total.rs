@@ -168,27 +168,8 @@ impl Total<'_> {
         if entries.len() == 1 && reward == 0.0 && chain.target(entries.start) != node {
             return Some(values[chain.target(entries.start)]);
         }
-        if !chain.is_open(node) {
-            let steps = chain.steps(node, &[]).filter(|(target, _)| *target != node);
-            let error = chain.weight_error(node);
-            let [lower, upper] = [-1.0, 1.0].map(|side| {
-                let terms = steps.clone().map(|(target, weight)| (weight, values[target].end(side)));
-                average(reward, terms, error, side)
-            });
-            return Some(Bounds { lower, upper });
-        }
         let has_loop = chain.leads_to(node, node);
-        // A plain choice copies the best of each end, so nothing is rounded.
-        if chain.kind(node) == Kind::Choose && reward == 0.0 && !has_loop {
-            let options = chain.targets(node).map(|target| values[target].signed(sign));
-            let better = |best: Bounds, next: Bounds| Bounds {
-                lower: best.lower.max(next.lower),
-                upper: best.upper.max(next.upper),
-            };
-            chain.prefer(node, policy, |target| values[target].signed(sign).lower);
-            return options.reduce(better).map(|best| best.signed(sign));
-        }
-        if has_loop && (chain.kind(node) == Kind::Fill || reward != 0.0) {
+        if has_loop && (chain.kind(node) == Kind::Fill || (chain.is_open(node) && reward != 0.0)) {
             return None;
         }
         let mut end = |side: f64| {
